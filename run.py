@@ -106,7 +106,7 @@ def run_notebooks(*options: str) -> int:
             output += line
             if not line.startswith("Starting"):
                 print(line.replace(str(ROOT) + os.sep, "").rstrip(), flush=True)
-    notebooks = sorted(ROOT.glob("nbs/[!.]*/*.ipynb"))
+    notebooks = sorted(path for path in ROOT.glob("nbs/**/*.ipynb") if path.parent.name[0] != ".")
     missed = [str(path.relative_to(ROOT)) for path in notebooks if f"Completed {path}" not in output]
     if missed or not notebooks:
         print("These notebooks did not run:", ", ".join(missed) or "there are none", file=sys.stderr)

@@ -10,7 +10,7 @@ import gqmp_nb as gq
 project, release = "gqmp_nb", gq.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc"]
 root_doc = "docs/index"
-include_patterns = ["docs/*.md", "nbs/*/*.ipynb"]
+include_patterns = ["docs/*.md", "nbs/**/*.ipynb"]
 exclude_patterns = [".*", "**/.*", "docs/_build"]
 
 nb_execution_mode = "off"

@@ -12,7 +12,7 @@ import pytest
 import gqmp_nb as gq
 
 ROOT = Path(__file__).resolve().parents[1]
-NOTEBOOKS = sorted(ROOT.glob("nbs/[!.]*/*.ipynb"))
+NOTEBOOKS = sorted(path for path in ROOT.glob("nbs/**/*.ipynb") if path.parent.name[0] != ".")
 BASE = {"arguments", "style"}
 OWNS = {"start": BASE, "precoding": {"precoding", "baselines"}}
 MAY_IMPORT = {
@@ -45,7 +45,7 @@ def module_of(path):
 
 
 def layer_of(path):
-    return path.parent.name.partition("_")[2]
+    return path.relative_to(ROOT).parts[1].partition("_")[2]
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: f"{path.parent.name}/{path.stem}")

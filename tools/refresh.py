@@ -1,5 +1,6 @@
 """Format and export notebooks, run them with their slow cells, and store outputs that diff well."""
 
+import os
 import re
 import subprocess
 import sys
@@ -49,6 +50,7 @@ def main(names: list[str]) -> int:
         paths += found
     if subprocess.call(["ruff", "format", "--quiet", *paths]) or subprocess.call(["nbdev_export"]):
         return 1
+    os.environ["TQDM_DISABLE"] = "1"  # a stored page cannot show a progress bar
     failures = 0
     for path in paths:
         print("Running", path.name, flush=True)

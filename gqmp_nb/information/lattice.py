@@ -11,7 +11,7 @@ from functools import lru_cache, reduce
 import numpy as np
 
 from ..arguments import Array
-from .constellations import Constellation
+from .constellations import Constellation, axes_of
 from ..theory.family import MatrixFunction
 
 # %% ../../nbs/3_information/09_lattice.ipynb #081d5ad3
@@ -37,17 +37,7 @@ def _axis(points: Array, chances: Array) -> tuple[Array, Array, Array]:
 
 
 def _axes(c: Constellation) -> list[tuple[Array, Array, Array]]:
-    order = np.argsort(c.points.round(9))
-    side = math.isqrt(len(order))
-    if side**2 == len(order):
-        grid, p = c.points[order].reshape(side, side), c.probabilities[order].reshape(side, side)
-        across, up = grid[:, 0].real, 1j * grid[0].imag
-        if (
-            abs(grid - across[:, None] - up).max() < 1e-12
-            and abs(p - np.outer(p.sum(1), p.sum(0))).max() < 1e-15
-        ):
-            return [_axis(across + 0j, p.sum(axis=1)), _axis(up, p.sum(axis=0))]
-    return [_axis(c.points[order], c.probabilities[order])]
+    return [_axis(*axis) for axis in axes_of(c)]
 
 # %% ../../nbs/3_information/09_lattice.ipynb #cc98c09e
 class _Half:

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arguments import Array, as_amount, as_count, as_matrix
-from .constellations import Input, as_input, require_enumerable
+from .constellations import Input, as_input
 from .exact import information, separate
 from .lattice import lattice_rate
 from .links import Fading, Link, as_link
-from .posterior import ExactRate
+from .term import ExactRate, require_computable
 from ..theory.compose import Composite
 from ..theory.family import MatrixFunction, log_det
 from ..theory.functions import Function, OnColumns, Shape, Term, combine
@@ -90,6 +90,7 @@ class _Rate(Function):
         if not picked:
             return combine([])
         weight, term = _rate_term(self.link, tuple(inputs[column] for column in picked), self.noise)
+        term.is_approximate = isinstance(self.link, Fading)
         return weight * (term if len(picked) == count else OnColumns(term, picked))
 
 # %% ../../nbs/3_information/10_mutual_information.ipynb #825ccb7e
@@ -123,6 +124,6 @@ def mmse_matrix(link: object, inputs: object, X: object, *, noise: float = 1.0) 
         raise TypeError("link must be a channel or an Ensemble; for a Fading link, give link.sample(n)")
     if len(X) != known.tx:
         raise ValueError(f"X has shape {X.shape}, but needs {known.tx} rows, one for each transmit antenna")
-    require_enumerable(each := for_each_column(inputs, X.shape[1]))
     F = _shortened(known.channels / np.sqrt(as_amount("noise", noise, positive=True)))
+    require_computable(F, each := for_each_column(inputs, X.shape[1]))
     return np.asarray(information(F @ X, each).mmse.mean(axis=0))

@@ -5,14 +5,14 @@ __all__ = ['as_links', 'Network', 'Scenario']
 
 # %% ../../nbs/4_precoding/01_scenario.ipynb #6cc981aa
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from numbers import Number
 from typing import Any
 
 import numpy as np
 
-from ..arguments import as_amount, as_amounts, as_count
+from ..arguments import Array, as_amount, as_amounts, as_count
 from ..information.constellations import Constellation, as_input
 from ..information.links import Fading, Link, as_link
 from ..information.rates import mutual_information
@@ -194,6 +194,7 @@ class Scenario(Problem):
         *,
         maximize: Function | None = None,
         minimize: Function | None = None,
+        starts: Callable[[], Iterable[Array]] = tuple,
         **facts: Any,
     ) -> None:
         super().__init__(
@@ -203,13 +204,16 @@ class Scenario(Problem):
             shape=(network.tx, len(network.owner)),
             pattern=None if network.row_owner is None else network.row_owner[:, None] == network.owner,
         )
-        self.network, self.rates = network, rates
+        self.network, self.rates, self.starts = network, rates, starts
         self.facts = {"scenario": name, "unit": "bit/s/Hz" if minimize is None else "(power)", **facts}
 
     @property
     def setting(self) -> dict[str, Any]:
         "What is solved, as words, numbers and arrays."
         return self.facts | _setting(self.network)
+
+    def known_starts(self) -> Sequence[Array]:
+        return [np.ascontiguousarray(X) for X in self.starts() if X.any()]
 
     def find(self, land: Landscape, *arguments: Any) -> tuple[Findings, Status]:
         if self.impossible and (zero := land.program().at(land.region.vector(np.zeros(self.shape, complex)))):

@@ -50,6 +50,7 @@ class Limits:
     deadline: float = math.inf
     callback: Callable[[Array, float], object] | None = None
     cancelled: bool = False
+    progress: Callable[[Point], None] | None = None
 
     @property
     def reached(self) -> bool:
@@ -90,7 +91,8 @@ class Landscape:
         self.stepper: Stepper = self.convex_set.step if self.convex_set else quadratic_step
         self.maxima = list({node: 0 for node, weight in nodes if isinstance(node, Minimum) and weight < 0})
         self._programs: dict[tuple[Branch, bool], Program] = {}
-        self._rough: dict[Function, Term] = {}
+        self._versions: dict[bool, dict[Function, Term]] = {False: {}, True: {}}
+        self.shifts: dict[Function, float] = {}
 
     @cached_property
     def zero(self) -> Point | None:
@@ -108,10 +110,24 @@ class Landscape:
 
     def build(self, functions: Sequence[Function], branch: Branch, rough: bool) -> Program:
         program = Program(functions, self.region, dict(zip(self.maxima, branch)), self.ledger)
-        if not rough:
-            return program
-        self._rough |= {t: t.coarse() for t in program.terms if t not in self._rough and isinstance(t, Term)}
-        return program.changed([self._rough[term] for term in program.terms], program.C)
+        versions = self._versions[rough]
+        for term in program.terms:
+            if term not in versions and isinstance(term, Term):
+                versions[term] = term.coarse() if rough else term.for_climbing()
+        program.c = program.c + program.C @ [self.shifts.get(term, 0) for term in program.terms]
+        return program.changed([versions[term] for term in program.terms], program.C)
+
+    def aligned(self, x: Array) -> Point | None:
+        "The point x with the values that the terms report. From now on, the programs agree with those at x."
+        if (point := self.program().at(x)) is None:
+            return None
+        X, sampled = self.region.matrix(x), [pair for pair in self._versions[False].items() if pair[0] is not pair[1]]
+        if not sampled:
+            return point
+        climbed = self.ledger.evaluate([version for _, version in sampled], x, X)
+        self.shifts = {term: term.value_at(X) - value for (term, _), (value, _) in zip(sampled, climbed)}
+        self._programs.clear()
+        return self.program().at(x)
 
     def program(self, branch: Branch = (), rough: bool = False) -> Program:
         "The problem on one branch. With no branch it has the true values, but is not fit for climbing."
@@ -140,6 +156,8 @@ class Landscape:
     def report(self, point: Point) -> bool:
         "Show an iterate to the callback. True if the solve must stop."
         callback = self.limits.callback
+        if self.limits.progress:
+            self.limits.progress(point)
         answer = callback and callback(self.region.matrix(point.x).copy(), point.value)
         if answer is True or answer is np.True_:
             self.limits.cancelled = True

@@ -6,6 +6,7 @@ __all__ = ['FIRST_STARTS', 'STARTS_PER_HILL', 'MOST_STARTS', 'WORK', 'Starts', '
 
 # %% ../../nbs/2_solver/10_search.ipynb #7db031c6
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import cycle
 
@@ -95,8 +96,9 @@ def _has_leader(land: Landscape, groups: list[list[Run]]) -> bool:
     return bool(groups) and land.beats_zero(groups[0][0].score, groups[0][0].point.size)
 
 
-def _is_enough(land: Landscape, runs: list[Run], groups: list[list[Run]]) -> bool:
-    if len(runs) >= MOST_STARTS or land.ledger.work > WORK * (1 if len(runs) >= FIRST_STARTS else 3):
+def _is_enough(land: Landscape, runs: list[Run], groups: list[list[Run]], has_known: bool) -> bool:
+    has_evidence = len(runs) >= FIRST_STARTS or (has_known and bool(groups))
+    if len(runs) >= MOST_STARTS or land.ledger.work > WORK * (1 if has_evidence else 3):
         return True
     if not _has_leader(land, groups):
         return len(runs) >= 3 * FIRST_STARTS
@@ -128,17 +130,17 @@ def _branches(land: Landscape, rng: np.random.Generator) -> list[Branch]:
     return [tuple(picks) for picks in rng.integers(sizes, size=(MOST_STARTS, len(sizes))).tolist()]
 
 
-def search(land: Landscape, source: Starts, first: Array | None = None, count: int | None = None) -> Findings:
-    "Scout from `count` starts, or from as many as seem needed, then finish the climb of the leaders."
+def search(land: Landscape, source: Starts, known: Sequence[Array] = (), count: int | None = None) -> Findings:
+    "Scout from `count` starts, the `known` ones first, or from as many as seem needed. Then finish the leaders."
     runs: list[Run] = []
     groups: list[list[Run]] = []
     finals: dict[int, Run] = {}
     branches, made, roughness = cycle(_branches(land, source.rng)), 0, 0.0
     while not made or not (
-        land.limits.reached or (made >= count if count else _is_enough(land, runs, groups))
+        land.limits.reached or (made >= count if count else _is_enough(land, runs, groups, bool(known)))
     ):
-        if first is not None and not made:
-            x, branch = first, None
+        if made < len(known):
+            x, branch = known[made], None
         elif made >= 4 and made % 2 and _has_leader(land, groups):
             rank = min(source.rng.geometric(0.6), len(groups)) - 1
             parent = groups[rank if _has_leader(land, groups[rank:]) else 0][0].point.x
@@ -162,7 +164,7 @@ def search(land: Landscape, source: Starts, first: Array | None = None, count: i
             break
     if not runs:
         return Findings(None, made, 0)
-    return Findings(_finished(land, runs, groups, finals), made, len(groups[0]) if groups else 0)
+    return Findings(_no_worse(land, _finished(land, runs, groups, finals), known), made, len(groups[0]) if groups else 0)
 
 # %% ../../nbs/2_solver/10_search.ipynb #51887130
 def finish(land: Landscape, run: Run) -> Run:
@@ -189,3 +191,11 @@ def _finished(land: Landscape, runs: list[Run], groups: list[list[Run]], finals:
         if is_close and land.ledger.work < (0.5 if is_rough else 2) * WORK and not land.limits.reached:
             finals[id(run)] = finish(land, run)
     return max(finals.values(), key=Run.rank)
+
+
+def _no_worse(land: Landscape, best: Run, known: Sequence[Array]) -> Run:
+    "The run, unless a known start is better as it stands: a rough climb can lead away from a good point."
+    for point in filter(None, map(land.program().at, known)):
+        if (given := Run(point, [point.value])).score > best.score:
+            best = max(finish(land, given), given, key=Run.rank)
+    return best

@@ -82,6 +82,9 @@ class Function(Operand):
     def value_at(self, X: Array) -> float:
         return self.evaluate(X)[0]
 
+    def error_at(self, X: Array) -> float:
+        return self.error
+
     def bound(self, X0: Array, *, lower: bool) -> "Function":
         raise TypeError("a bound has no bounds of its own; ask the function that it came from")
 
@@ -105,6 +108,9 @@ class Sum(Function):
 
     def value_at(self, X: Array) -> float:
         return sum((weight * part.value_at(X) for weight, part in self.parts), self.constant)
+
+    def error_at(self, X: Array) -> float:
+        return sum(abs(weight) * part.error_at(X) for weight, part in self.parts)
 
     def bound(self, X0: Array, *, lower: bool) -> Function:
         return Sum([(w, part.bound(X0, lower=lower == (w > 0))) for w, part in self.parts], self.constant)
@@ -152,7 +158,8 @@ class Term(Function):
     "One g(X^H A X), or a bound on one."
 
     gain = 0.0  # the term bends where |X|^2 is about 1 / gain; zero if it has no such scale
-    cost = 20.0  # of one evaluation, very roughly in microseconds
+    cost = 20.0  # of the latest evaluation, very roughly in microseconds
+    is_approximate = False  # it stands in for something else, with an error that is not known
     rows: int | None = None
     columns: int | None = None
 
@@ -164,6 +171,13 @@ class Term(Function):
     def coarse(self) -> "Term":
         "A cheaper and rougher version, for the early part of a search."
         return self
+
+    def for_climbing(self) -> "Term":
+        "The version for the last climb. A term that is estimated from a sample gives one on another sample."
+        return self
+
+    def error_at(self, X: Array) -> float:
+        return np.nan if self.is_approximate else self.error
 
     def sized(self, shape: Shape) -> Function:
         for wanted, given, what in zip((self.rows, self.columns), shape, ("rows", "columns")):
@@ -196,12 +210,24 @@ class OnColumns(Term):
     def evaluate(self, X: Array) -> tuple[float, Array]:
         gradient = np.zeros(X.shape, complex)
         value, gradient[:, self.picked] = self.term.evaluate(X.take(self.picked, axis=1))
+        self.cost = self.term.cost
         return value, gradient
+
+    def value_at(self, X: Array) -> float:
+        return self.term.value_at(X.take(self.picked, axis=1))
+
+    def error_at(self, X: Array) -> float:
+        return self.term.error_at(X.take(self.picked, axis=1))
 
     def bound(self, X0: Array, *, lower: bool) -> Function:
         part = self.term.bound(X0.take(self.picked, axis=1), lower=lower)
         return OnColumns(Formula(part.evaluate, (len(X0), len(self.picked))), self.picked.tolist())
 
     def coarse(self) -> Term:
-        rough = self.term.coarse()
-        return self if rough is self.term else OnColumns(rough, self.picked.tolist())
+        return self._around(self.term.coarse())
+
+    def for_climbing(self) -> Term:
+        return self._around(self.term.for_climbing())
+
+    def _around(self, term: Term) -> Term:
+        return self if term is self.term else OnColumns(term, self.picked.tolist())

@@ -21,6 +21,9 @@ class Minimum(Function):
     def evaluate(self, X: Array) -> tuple[float, Array]:
         return min((piece.evaluate(X) for piece in self.pieces), key=lambda pair: pair[0])
 
+    def error_at(self, X: Array) -> float:
+        return float(np.max([piece.error_at(X) for piece in self.pieces]))
+
     def bound(self, X0: Array, *, lower: bool) -> Function:
         if lower:
             return Minimum([piece.bound(X0, lower=True) for piece in self.pieces])
