@@ -25,7 +25,15 @@ from .theory.functions import Constraint
 from .theory.matrices import adjoint, inner, split
 
 # %% ../nbs/4_precoding/08_baselines.ipynb #71c9c292
-_all_ = ["no_precoding", "water_filling", "mercury_water_filling", "two_step", "gradient_ascent", "regularized_zero_forcing", "wmmse"]
+_all_ = [
+    "no_precoding",
+    "water_filling",
+    "mercury_water_filling",
+    "two_step",
+    "gradient_ascent",
+    "regularized_zero_forcing",
+    "wmmse",
+]
 
 # %% ../nbs/4_precoding/08_baselines.ipynb #4717b899
 def _nearest_identity(X: Array) -> Array:

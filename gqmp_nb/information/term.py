@@ -38,7 +38,7 @@ from ..theory.theorem2 import substitution_bound
 # %% ../../nbs/3_information/06_rate_term.ipynb #3ab21d3b
 def curvature_bound(F: Array, inputs: tuple[Input, ...], X0: Array, *, lower: bool) -> Formula:
     "What the bound adds to the tangent at X0, summed over a batch of channels F with one row each."
-    fourth = max([2, *(c.probabilities @ abs(c.points) ** 4 for c in inputs if isinstance(c, Constellation))])
+    fourth = max([2.0, *(float(c.probabilities @ abs(c.points) ** 4) for c in separate(inputs)[1])])
     bend = (-2 * math.sqrt(2 * fourth) if lower else 1) / math.log(2)
 
     def formula(X: Array) -> tuple[float, Array]:
@@ -98,6 +98,7 @@ class ExactRate(Term):
         self.rows, self.columns, self.cost = F.shape[2], len(inputs), _usual_cost(F, streams, stage)
         self.gain = float(np.mean(np.linalg.norm(F, 2, axis=(1, 2)) ** 2))
         self.error = len(F) * rule_error(min(F.shape[1], len(streams)))
+        self.vectors = vector_count(streams)
         self.latest = b"", 0.0  # an X and its error, which is usually asked for right after its value
 
     @property
@@ -108,9 +109,7 @@ class ExactRate(Term):
         return ExactRate(self.F, self.inputs, Stage.ROUGH)
 
     def for_climbing(self) -> Term:
-        return (
-            self if vector_count(self.inputs) <= MOST_PAIRED else ExactRate(self.F, self.inputs, Stage.CLIMB)
-        )
+        return self if self.vectors <= MOST_PAIRED else ExactRate(self.F, self.inputs, Stage.CLIMB)
 
     def _at(self, X: Array, wanted: Wanted) -> Information:
         try:
@@ -130,14 +129,10 @@ class ExactRate(Term):
         return self._at(X, Wanted.VALUE).value
 
     def error_at(self, X: Array) -> float:
+        if self.is_approximate:
+            return math.nan
         seen, error = self.latest
-        return (
-            math.nan
-            if self.is_approximate
-            else error
-            if seen == X.tobytes()
-            else self._at(X, Wanted.VALUE).error
-        )
+        return error if seen == X.tobytes() else self._at(X, Wanted.VALUE).error
 
     def bound(self, X0: Array, *, lower: bool) -> Function:
         return _made_tangent(_bound_parts(self.F, self.inputs, X0, self.stage, lower), X0, *self.evaluate(X0))

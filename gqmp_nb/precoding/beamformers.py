@@ -14,7 +14,7 @@ from ..arguments import Array, as_amount, as_amounts
 from ..information.constellations import Constellation
 from ..information.links import Fading, Link
 from .scenario import Network, as_links
-from ..theory.matrices import adjoint
+from ..theory.matrices import adjoint, inner
 
 # %% ../../nbs/4_precoding/03_beamformers.ipynb #b0b05f39
 def at_power(X: Array, power: float) -> Array:
@@ -38,7 +38,7 @@ def zero_forced(channels: Sequence[Array], streams: Sequence[int], weights: Arra
     "Equation (1)."
     roots = np.sqrt(np.repeat(weights, streams))
     rows = roots[:, None] * np.vstack([*map(_listening, channels, streams)])
-    load = weights @ np.minimum(streams, [len(H) for H in channels])
+    load = float(weights @ np.minimum(streams, [len(H) for H in channels]))
     return at_power(_wiener(rows, power, load) * roots * rows.any(axis=1), power)
 
 # %% ../../nbs/4_precoding/03_beamformers.ipynb #1fd166fa
@@ -46,7 +46,7 @@ CONVERGED, MOST_ROUNDS = 1e-10, 2000  # a relative gain in one round; at high SN
 
 
 def weighted_mmse(channels: Sequence[Array], streams: Sequence[int], weights: Array, power: float) -> Array:
-    "WMMSE from regularized zero forcing. Users are filled up with zeros to one size, and treated all at once."
+    "WMMSE from regularized zero forcing. Users are filled up with zeros to one size, and treated at once."
     rx, most, users = max(map(len, channels)), max(streams), len(channels)
     H = np.array([np.pad(own, ((0, rx - len(own)), (0, 0))) for own in channels])
     in_use, mine = (np.arange(most) < np.c_[streams]).ravel(), np.eye(users).repeat(most, axis=1)[:, None]
@@ -62,7 +62,7 @@ def weighted_mmse(channels: Sequence[Array], streams: Sequence[int], weights: Ar
             break
         scale, before = np.sqrt(weights)[:, None, None], rate
         listeners = scale * np.linalg.solve(root, adjoint(whitened))
-        filters = _wiener((listeners @ H).reshape(users * most, -1), power, np.vdot(listeners, listeners).real)
+        filters = _wiener((listeners @ H).reshape(users * most, -1), power, inner(listeners, listeners))
         blocks = filters.reshape(-1, users, most).swapaxes(0, 1) @ (scale * adjoint(root))
         X = at_power(np.hstack(list(blocks)) * X.any(axis=0), power)
     return np.ascontiguousarray(X[:, in_use])
@@ -122,9 +122,9 @@ def wmmse(
     streams: int | Sequence[int] | None = None,
     noise: float = 1.0,
 ) -> Array:
-    """A local optimum of the weighted sum rate for Gaussian inputs, by WMMSE from regularized zero forcing.
+    """The WMMSE design for the weighted sum rate of Gaussian inputs, started from regularized zero forcing.
 
-    Arguments as in `broadcast`, for known channels. A user's streams beyond its antennas get columns of zeros.
+    Arguments as in `broadcast`, for known channels. A user's streams beyond its antennas are zero columns.
     """
     return weighted_mmse(*_checked(receivers, power, weights, streams, noise))
 
@@ -155,14 +155,17 @@ def secure_starts(network: Network, power: float) -> Iterator[Array]:
 def interference_starts(network: Network, weights: Array, powers: Array) -> Iterator[Array]:
     channels, X = heard(network.receivers, network.noise), np.zeros((network.tx, len(network.owner)), complex)
     for user, power in enumerate(powers):
-        antennas, own = network.row_owner == user, network.owner == user
+        antennas, own = np.asarray(network.row_owner == user), network.owner == user
         beams = zero_forced([H[:, antennas] for H in channels], network.streams, weights, power * len(powers))
         X[np.ix_(antennas, own)] = at_power(beams[:, own], power)
     return with_layers(network, X)
 
 
 def min_power_starts(network: Network, rates: Array) -> Iterator[Array]:
-    channels, snrs = heard(network.receivers, network.noise), 2 * np.expm1(math.log(2) * np.minimum(rates, 100))
+    channels, snrs = (
+        heard(network.receivers, network.noise),
+        2 * np.expm1(math.log(2) * np.minimum(rates, 100)),
+    )
     directions = [at_power(H, 1) for H in channels]
     X = zero_forced(directions, network.streams, 1.0 * (rates > 0), float(snrs.sum()))
     for user, (H, snr) in enumerate(zip(channels, snrs)):

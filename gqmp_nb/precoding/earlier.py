@@ -41,7 +41,9 @@ def _uphill(
 
 # %% ../../nbs/4_precoding/07_earlier_methods.ipynb #9a538c4c
 def _through(snrs: Array, U: Array, inputs: Input) -> Information:
-    return information((np.sqrt(snrs.clip(min=0))[:, None] * U[: len(snrs)])[None], (inputs,) * len(U), Stage.CLIMB)
+    return information(
+        (np.sqrt(snrs.clip(min=0))[:, None] * U[: len(snrs)])[None], (inputs,) * len(U), Stage.CLIMB
+    )
 
 
 def _best_shares(gains: Array, shares: Array, U: Array, inputs: Input) -> Array:

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..arguments import Array
-from ..information.constellations import MOST_VECTORS, Constellation, Input
+from ..information.constellations import MOST_VECTORS, Constellation, Input, vector_count
 from ..information.evaluators.quadrature import Stage, Wanted
 from ..information.exact import information
 from ..information.rates import _shortened, mutual_information
@@ -179,6 +179,7 @@ class GroupedRate(Term):
 
     def __init__(self, H: Array, c: Input, streams: int, size: int) -> None:
         self.H, self.input, self.size, self.rows, self.columns = H, c, size, H.shape[1], streams
+        self.vectors = vector_count((c,) * size)
 
     def evaluate(self, X: Array) -> tuple[float, Array]:
         return self._in_groups(X)[:2] if is_apart(self.H @ X, self.size) else self._whole(X).evaluate(X)
@@ -193,7 +194,11 @@ class GroupedRate(Term):
             if (heard := U[:, sigma > 1e-4 * min(1, sigma[0])]).size:
                 seen = (adjoint(heard) @ B[:, group])[None]
                 found = information(seen, (self.input,) * len(group), wanted=Wanted.GRADIENT)
-                total, error, slope[:, group] = total + found.value, error + found.error, heard @ found.gradient[0]
+                total, error, slope[:, group] = (
+                    total + found.value,
+                    error + found.error,
+                    heard @ found.gradient[0],
+                )
         return total, adjoint(self.H) @ slope, error
 
     def bound(self, X0: Array, *, lower: bool) -> Function:

@@ -43,7 +43,14 @@ def broadcast(
     total = combine(list(zip(weighing, rates)))
     starts = partial(broadcast_starts, network, weighing, power)
     return Scenario(
-        "broadcast", network, rates, [used() <= power], maximize=total, starts=starts, power=power, weights=weighing
+        "broadcast",
+        network,
+        rates,
+        [used() <= power],
+        maximize=total,
+        starts=starts,
+        power=power,
+        weights=weighing,
     )
 
 # %% ../../nbs/4_precoding/04_many_users.ipynb #b71b919b
@@ -64,7 +71,9 @@ def min_power(
     targets = as_amounts("rates", rates, len(links))
     demands = [rate >= target for rate, target in zip(reached, targets) if target]
     starts = partial(min_power_starts, network, targets)
-    problem = Scenario("min_power", network, reached, demands, minimize=used(), starts=starts, target_rates=targets)
+    problem = Scenario(
+        "min_power", network, reached, demands, minimize=used(), starts=starts, target_rates=targets
+    )
     for user, (target, ceiling) in enumerate(zip(targets, network.ceilings())):
         if target >= ceiling:
             problem.impossible = (
@@ -124,4 +133,6 @@ def interference(
     budgets = [used(np.diag(network.row_owner == user)) <= limit for user, limit in enumerate(powers)]
     total = combine(list(zip(weighing, rates)))
     starts = partial(interference_starts, network, weighing, powers)
-    return Scenario("interference", network, rates, budgets, maximize=total, starts=starts, power=powers, weights=weighing)
+    return Scenario(
+        "interference", network, rates, budgets, maximize=total, starts=starts, power=powers, weights=weighing
+    )

@@ -63,4 +63,6 @@ def secure_broadcast(
         rates.append(positive_part(minimum(*(rate - leak for leak in leaks or [combine([])]))))
     total = combine([(1, rate) for rate in rates])
     starts = partial(secure_starts, network, power)
-    return Scenario("secure_broadcast", network, rates, [used() <= power], maximize=total, starts=starts, power=power)
+    return Scenario(
+        "secure_broadcast", network, rates, [used() <= power], maximize=total, starts=starts, power=power
+    )

@@ -121,7 +121,10 @@ class Landscape:
         "The point x with the values that the terms report. From now on, the programs agree with those at x."
         if (point := self.program().at(x)) is None:
             return None
-        X, sampled = self.region.matrix(x), [pair for pair in self._versions[False].items() if pair[0] is not pair[1]]
+        X, sampled = (
+            self.region.matrix(x),
+            [pair for pair in self._versions[False].items() if pair[0] is not pair[1]],
+        )
         if not sampled:
             return point
         climbed = self.ledger.evaluate([version for _, version in sampled], x, X)

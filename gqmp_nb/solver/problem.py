@@ -127,7 +127,9 @@ class Statement:
             raise ValueError(
                 "the objective or a constraint is not finite at any start; give an x0 where all are"
             )
-        found.best, status = verdict(land, source, reported(land, found.best), method == "auto" or not origin.size)
+        found.best, status = verdict(
+            land, source, reported(land, found.best), method == "auto" or not origin.size
+        )
         return found, status
 
 # %% ../../nbs/2_solver/14_problem.ipynb #6c245b4a

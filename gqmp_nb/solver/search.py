@@ -130,8 +130,10 @@ def _branches(land: Landscape, rng: np.random.Generator) -> list[Branch]:
     return [tuple(picks) for picks in rng.integers(sizes, size=(MOST_STARTS, len(sizes))).tolist()]
 
 
-def search(land: Landscape, source: Starts, known: Sequence[Array] = (), count: int | None = None) -> Findings:
-    "Scout from `count` starts, the `known` ones first, or from as many as seem needed. Then finish the leaders."
+def search(
+    land: Landscape, source: Starts, known: Sequence[Array] = (), count: int | None = None
+) -> Findings:
+    "Scout from `count` starts, the `known` ones first, or as many as seem needed. Then finish the leaders."
     runs: list[Run] = []
     groups: list[list[Run]] = []
     finals: dict[int, Run] = {}
@@ -164,7 +166,9 @@ def search(land: Landscape, source: Starts, known: Sequence[Array] = (), count: 
             break
     if not runs:
         return Findings(None, made, 0)
-    return Findings(_no_worse(land, _finished(land, runs, groups, finals), known), made, len(groups[0]) if groups else 0)
+    return Findings(
+        _no_worse(land, _finished(land, runs, groups, finals), known), made, len(groups[0]) if groups else 0
+    )
 
 # %% ../../nbs/2_solver/10_search.ipynb #51887130
 def finish(land: Landscape, run: Run) -> Run:

@@ -79,9 +79,14 @@ def reported(land: Landscape, run: Run) -> Run:
         point = land.aligned(run.point.x)
         if point is None or not land.shifts:
             break
-        history, was_feasible = [value + point.value - run.point.value for value in run.history], run.score > -math.inf
+        history, was_feasible = (
+            [value + point.value - run.point.value for value in run.history],
+            run.score > -math.inf,
+        )
         run = Run(point, history, run.exhausted, run.curvature)
-        has_balance = (land.others or land.program().minima) and max(map(abs, land.shifts.values())) > FEASIBLE / 100
+        has_balance = (land.others or land.program().minima) and max(
+            map(abs, land.shifts.values())
+        ) > FEASIBLE / 100
         is_settled = again and point.violation <= FEASIBLE
         if is_settled or not (has_balance and was_feasible) or land.limits.reached or again == ALIGNMENTS - 1:
             break
@@ -94,7 +99,8 @@ def error_of(land: Landscape, point: Point) -> float | None:
     X = land.region.matrix(point.x)
     error, of_slacks = land.objective.error_at(X), [slack.error_at(X) for slack in land.others]
     if any(of_slacks) and (smooth := land.program(land.branch_at(point.x)).at(point.x)):
-        error += land.stepper(smooth, plain_curvature(smooth)).multipliers[: len(of_slacks)] @ of_slacks
+        prices = land.stepper(smooth, plain_curvature(smooth)).multipliers[: len(of_slacks)]
+        error += float(prices @ of_slacks)
     return float(error) if math.isfinite(error) and point.violation <= FEASIBLE else None
 
 # %% ../../nbs/2_solver/12_verdict.ipynb #427c138a

@@ -9,17 +9,22 @@ import hashlib
 import json
 import math
 import zlib
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..information.evaluators.quadrature import MOST_PAIRED
+from ..information.term import ExactRate
+from ..precoding.groups import GroupedRate
 from ..precoding.scenario import Scenario
+from ..solver.landscape import Limits
 from ..solver.problem import Problem
 from ..solver.result import Result
-from ..theory.functions import Function, Shape, Sum
+from ..theory.functions import Function, OnColumns, Shape, Sum
 from ..theory.minimum import Minimum
 from .saving import flattened, rebuilt, replacing
 
@@ -89,10 +94,22 @@ def fingerprint(problem: Problem, options: Mapping[str, Any]) -> str:
 _HEADER = b"gqmp_nb checkpoint 1"
 
 
-class Checkpoint:
-    "The finished solves of the problems with these `fingerprints`, each under its problem and its start."
+def _has_large_rate(problem: Problem) -> bool:
+    terms = problem.landscape(Limits()).program().terms
+    rates = (term.term if isinstance(term, OnColumns) else term for term in terms)
+    return any(isinstance(rate, ExactRate | GroupedRate) and rate.vectors > MOST_PAIRED for rate in rates)
 
-    def __init__(self, path: Path, fingerprints: Collection[str]) -> None:
+
+class Checkpoint:
+    "The finished solves of these `problems`, each under its problem's fingerprint and its start."
+
+    def __init__(self, path: Path, problems: Mapping[str, Problem]) -> None:
+        own = [problem for problem in problems.values() if not isinstance(problem, Scenario)]
+
+        @cache
+        def is_corrected(name: str) -> bool:
+            return any(map(_has_large_rate, [problems[name]] if name in problems else own))
+
         self.path = path.resolve()
         self._places: dict[tuple[str, ...], int] = {}
         if not path.exists() or not path.stat().st_size:
@@ -104,8 +121,10 @@ class Checkpoint:
             while line := file.readline():
                 check, _, record = line.strip().partition(b" ")
                 if check == b"%08x" % zlib.crc32(record):
-                    self._places[tuple(record.decode().split(" ", 2)[:2])] = file.tell() - len(line)
-        if any(problem not in fingerprints for problem, _ in self._places):
+                    key = tuple(record.decode().split(" ", 2)[:2])
+                    if b'"error":' in record or not is_corrected(key[0]):
+                        self._places[key] = file.tell() - len(line)
+        if any(problem not in problems for problem, _ in self._places):
             raise ValueError(
                 f"checkpoint {path} is from a different sweep: a channel, value or option has changed. "
                 "Delete it to start again, or give another name"

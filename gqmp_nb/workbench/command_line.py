@@ -21,12 +21,13 @@ from ..arguments import Array
 from ..solver.problem import Problem
 from ..solver.program import FEASIBLE
 from ..solver.result import SolveWarning
+from ..solver.watching import progress_bar
 from .jobs import SCENARIOS, Job, as_grid, baseline_values, numbers, split_source, worth
 from .loading import list_contents, load_channel
 from .plots import plot_curves, value_label
 from .saving import Columns, as_columns, as_target, replacing, write_table
 from .sweeps import sweep
-from .workers import Failure, as_jobs, progress_bar, spread
+from .workers import Failure, as_jobs, spread
 
 # %% ../../nbs/5_workbench/13_command_line.ipynb #4dc47b18
 EXAMPLES = {
@@ -215,7 +216,7 @@ Row = dict[str, Any]
 
 def _rows(job: Job, tasks: Sequence[Callable[[], Row]], label: str) -> list[Row]:
     rows: list[Row] = [{} for _ in tasks]
-    with progress_bar(label, len(tasks)) as bar:
+    with progress_bar(label, total=len(tasks), unit="solve") as bar:
         for k, answer in spread(enumerate(tasks), job.args.jobs if tasks[8:] else 1):
             if isinstance(answer, Failure):
                 _say(f"gqmp: no {label} at point {k + 1}: {answer.reason}", error=True)

@@ -19,7 +19,14 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ..arguments import Array, from_db
-from ..baselines import gaussian_precoding, mercury_water_filling, no_precoding, water_filling
+from gqmp_nb.baselines import (
+    gaussian_precoding,
+    mercury_water_filling,
+    no_precoding,
+    regularized_zero_forcing,
+    water_filling,
+    wmmse,
+)
 from ..information.links import Ensemble
 from ..precoding.many_users import broadcast, interference, min_power
 from ..precoding.one_user import point_to_point, wiretap
@@ -29,6 +36,7 @@ from ..solver.landscape import Landscape, Limits
 from ..solver.problem import Problem
 from ..solver.result import SolveWarning
 from ..solver.search import Starts
+from ..solver.watching import one_job
 from .loading import load_channel
 
 # %% ../../nbs/5_workbench/12_jobs.ipynb #3c3267bb
@@ -249,7 +257,7 @@ def baseline_values(
     scenario: Callable[..., Problem], links: list[Any], inputs: str, options: dict[str, Any]
 ) -> dict[str, float]:
     "What each baseline reaches with these inputs."
-    with warnings.catch_warnings(action="ignore", category=SolveWarning):
+    with warnings.catch_warnings(action="ignore", category=SolveWarning), one_job():
         if "group" in options:
             return {"groups of 1": scenario(*links, inputs, **options | {"group": 1}).solve().value}
         problem = scenario(*links, inputs, **options)
@@ -261,4 +269,9 @@ def baseline_values(
             designs["mercury"] = mercury_water_filling(links[0], inputs, **own)
         else:
             designs["Gaussian design"] = gaussian_precoding(scenario, *links, **options)
+        if scenario is broadcast and not any(isinstance(link, Ensemble) for link in links[0]):
+            own = {
+                name: options[name] for name in ("power", "weights", "streams", "noise") if name in options
+            }
+            designs |= {"RZF": regularized_zero_forcing(*links, **own), "WMMSE": wmmse(*links, **own)}
     return {name: worth(problem, X) for name, X in designs.items()}

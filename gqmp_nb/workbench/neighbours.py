@@ -21,6 +21,7 @@ from ..solver.landscape import Limits, kkt_residual
 from ..solver.problem import Problem
 from ..solver.program import FEASIBLE
 from ..solver.result import MESSAGES, Result, Status
+from ..solver.verdict import error_of
 from .checkpoints import digest
 from .sweep_results import swept_columns
 
@@ -113,7 +114,7 @@ def _borrowed(problem: Problem, own: Result, neighbour: Result, tol: float) -> R
         return own  # its groups stay apart on its own channel only
     land, point = problem.landscape(Limits()), None
     with suppress(Exception):  # a user's function may raise outside its domain
-        point = land.program().at(land.region.vector(_start(neighbour, own)))
+        point = land.aligned(land.region.vector(_start(neighbour, own)))
     if point is None:
         return own
     value = problem.sign * point.value + 0.0
@@ -126,10 +127,8 @@ def _borrowed(problem: Problem, own: Result, neighbour: Result, tol: float) -> R
     status = Status.SOLVED if residual <= tol and neighbour.success else own.status
     if (residual > tol and own.success) or status in (Status.INFEASIBLE, Status.ZERO_IS_BEST):
         status = Status.STOPPED_SHORT
-    history = np.append(own.history, value)
-    return problem.described(
-        replace(new, kkt_residual=residual, status=status, message=MESSAGES[status], history=history)
-    )
+    new = replace(new, history=np.append(own.history, value), error=error_of(land, point))
+    return problem.described(replace(new, kkt_residual=residual, status=status, message=MESSAGES[status]))
 
 
 def _both_ways(lines: Iterable[Sequence[int]]) -> Iterator[Pair]:

@@ -242,11 +242,14 @@ def save_columns(path: FilePath, columns: Columns, **about: Any) -> None:
         write_columns(target, columns, **about)
         return
     kept = [
-        name for name in columns if not re.fullmatch(r"history|setting\.(points|probabilities)_\d+", name)
+        name
+        for name in columns
+        if not re.fullmatch(r"error|history|setting\.(points|probabilities)_\d+", name)
     ]
     version = {"format_version": [FORMAT_VERSION] * len(columns["value"])}
     notes = {"notes": [text.replace("\n", " ") for text in columns["notes"]]}  # a row stays one line
-    write_table(target, {name: columns[name] for name in kept} | notes | version)
+    added = {"error": columns["error"]}  # last, so that the columns of earlier releases keep their places
+    write_table(target, {name: columns[name] for name in kept} | notes | version | added)
 
 
 def save_result(result: Result, path: FilePath) -> None:

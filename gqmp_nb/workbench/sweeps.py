@@ -17,17 +17,18 @@ from ..arguments import Array, as_matrix
 from ..precoding.scenario import Scenario
 from ..solver.problem import Problem
 from ..solver.result import Result, SolveWarning, Status
+from ..solver.watching import one_job, progress_bar
 from ..theory.compose import power
 from .checkpoints import Checkpoint, fingerprint
 from .loading import FilePath
 from .neighbours import Pair, exchange, level, lines_of
 from .saving import as_target
 from .sweep_results import Sweep
-from .workers import Failure, Task, as_jobs, progress_bar, spread
+from .workers import Failure, Task, as_jobs, spread
 
 # %% ../../nbs/5_workbench/11_sweep.ipynb #7047ed2c
 def _quietly(problem: Problem, options: Mapping[str, Any]) -> Result:
-    with warnings.catch_warnings(action="ignore", category=SolveWarning):
+    with warnings.catch_warnings(action="ignore", category=SolveWarning), one_job():
         return problem.solve(**options)
 
 
@@ -95,7 +96,8 @@ class _Solver:
             self.names = {
                 k: fingerprint(problem, options | {"callback": None}) for k, problem in problems.items()
             }
-            self.kept = Checkpoint(as_target("checkpoint", checkpoint), set(self.names.values()))
+            named = {self.names[k]: problem for k, problem in problems.items()}
+            self.kept = Checkpoint(as_target("checkpoint", checkpoint), named)
 
     def answers(
         self, starts: Mapping[Pair, Array | None], label: str
@@ -109,7 +111,7 @@ class _Solver:
                 waiting.append(key)
         if not waiting:
             return
-        with progress_bar(label, len(starts), len(starts) - len(waiting)) as bar:
+        with progress_bar(label, total=len(starts), initial=len(starts) - len(waiting), unit="solve") as bar:
             for key, answer in spread((self._task(key, starts[key]) for key in waiting), self.n_jobs):
                 if self.kept and isinstance(answer, Result) and answer.status is not Status.CANCELLED:
                     self.kept.add(self.names[key[0]], starts[key], answer)

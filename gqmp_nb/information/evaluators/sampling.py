@@ -13,8 +13,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from ...arguments import Array
-from ..constellations import Constellation, vector_count
-from .posteriors import halves, posteriors
+from ..constellations import Constellation
+from .posteriors import halves, halves_cost, posteriors
 from .quadrature import Information, Stage, Wanted
 from ..noise import rule_error
 
@@ -68,37 +68,30 @@ def _draw(
 
 # %% ../../../nbs/3_information/03_evaluators/07_sampling.ipynb #dd11c0df
 def point_cost(streams: tuple[Constellation, ...]) -> float:
-    "Of a rate with its gradient, for each point of the sample, very roughly in microseconds."
-    cut = halves(streams)
-    return (
-        0.5
-        + 0.012 * (vector_count(streams[:cut]) + vector_count(streams[cut:]))
-        + 1e-4 * vector_count(streams)
-    )
+    "What to expect of a rate with its gradient, for each point of the sample, very roughly in microseconds."
+    return halves_cost(halves(streams))
 
 
 def on_sample(B: Array, streams: tuple[Constellation, ...], sample: Sample, wanted: Wanted) -> Information:
     "Equation (1) for a batch of channels. One sample cannot tell its own error."
     value, gradient, mmse = 0.0, np.zeros_like(B), np.zeros((len(B), len(streams), len(streams)), complex)
+    cost = 0.0
     for k, (x, noise, weights) in enumerate(zip(*sample)):
         y = x @ B[k].T + noise
         found = posteriors(B[k], streams, x, y, weights if wanted else None)
         value -= weights @ (found.log_sums + np.vecdot(noise, noise).real)
+        cost += found.cost
         if wanted:
             means = found.means.T * weights
             gradient[k] = (y.T * weights) @ (x - found.means).conj() - B[k] @ (
                 means @ x.conj() - found.square
             )
             mmse[k] = found.square - means @ found.means.conj()
-    cost = sample.weights.size * point_cost(streams)
     return Information(float(value) / math.log(2), gradient / math.log(2), mmse, math.inf, cost)
 
 # %% ../../../nbs/3_information/03_evaluators/07_sampling.ipynb #d1d3ad03
-POINTS = {
-    Stage.ROUGH: 1 << 11,
-    Stage.CLIMB: 1 << 14,
-    Stage.REPORT: 1 << 12,
-}  # errors near 0.004, 0.001; a pilot
+# For errors near 0.004 and 0.001 bit in the climbs. A report begins with a pilot, and goes on from there.
+POINTS = {Stage.ROUGH: 1 << 11, Stage.CLIMB: 1 << 14, Stage.REPORT: 1 << 12}
 FEWEST_POINTS, MOST_POINTS = 1 << 9, 1 << 19  # for a channel of a batch; for one scrambling, in 300 MB
 SCRAMBLINGS, COVERAGE = 8, 3.5
 SAFETY = 5  # the promised accuracy is this many standard errors
