@@ -170,6 +170,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                     'gqmp_nb/information/exact.py'),
                                            'gqmp_nb.information.exact._one_antenna': ( '3_information/exact_rate.html#_one_antenna',
                                                                                        'gqmp_nb/information/exact.py'),
+                                           'gqmp_nb.information.exact._possible': ( '3_information/exact_rate.html#_possible',
+                                                                                    'gqmp_nb/information/exact.py'),
                                            'gqmp_nb.information.exact._widest_grid': ( '3_information/exact_rate.html#_widest_grid',
                                                                                        'gqmp_nb/information/exact.py'),
                                            'gqmp_nb.information.exact.evaluate': ( '3_information/exact_rate.html#evaluate',

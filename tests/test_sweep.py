@@ -9,6 +9,7 @@ import subprocess
 import sys
 import termios
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -271,3 +272,25 @@ def test_the_progress_bar_shows_in_a_terminal_only(monkeypatch):
     os.close(terminal)
     with open(screen, "rb", buffering=0) as file:
         assert b"points:" in file.read(4096)
+
+
+@pytest.mark.parametrize("kind", ["scenario", "own"])
+def test_a_checkpoint_from_before_the_rates_were_corrected_keeps_only_what_was_right(kind, tmp_path):
+    """It has a right result for QPSK, and for 64QAM one of 1.022 bit, which no input can reach."""
+    H, kept, seen = [[0.8, 0.36 + 0.48j]], tmp_path / "kept", []
+    kept.write_bytes((Path(__file__).parent / "saved" / f"{kind}_v1.checkpoint").read_bytes())
+
+    def make(inputs):
+        if kind == "scenario":
+            return gq.point_to_point(H, inputs, power=1)
+        return gq.Problem(
+            maximize=gq.mutual_information(H, inputs), subject_to=[gq.power() <= 1], shape=(2, 2)
+        )
+
+    def resume(**options):
+        return gq.sweep(make, ["qpsk", "64qam"], n_jobs=1, checkpoint=kept, starts=1, **options)
+
+    qpsk, qam64 = resume()
+    assert qpsk.error is None and qpsk.value == pytest.approx(0.9965034)
+    assert 0.998 < qam64.value < 1 and qam64.error < 1e-3
+    assert resume(callback=lambda X, value: seen.append(value))[1].value == qam64.value and not seen

@@ -36,14 +36,24 @@ def _widest_grid(streams: tuple[Constellation, ...], stage: Stage, wanted: Wante
     return int(most)
 
 
+def _possible(found: Information, B: Array, streams: tuple[Constellation, ...]) -> Information:
+    "An estimate, brought down to the Gaussian rate or to the entropy if it is above them."
+    (gaussian, G), entropy = log_det.evaluate(adjoint(B) @ B), len(B) * sum(c.entropy for c in streams)
+    if found.value <= min(gaussian, entropy):
+        return found
+    return found._replace(value=min(gaussian, entropy), gradient=B @ G * (gaussian < entropy))
+
+
 def evaluate(B: Array, streams: tuple[Constellation, ...], stage: Stage, wanted: Wanted) -> Information:
     "The rates of a batch of channels, by the evaluator that costs least."
     if vector_count(streams) <= MOST_PAIRED:
         return by_quadrature(B, streams, stage, wanted)
     if B.shape[1] > 1:
-        return by_sampling(B, streams, stage, wanted)
-    values, gradients, mmses, errors, costs = zip(*(_one_antenna(b, streams, stage, wanted) for (b,) in B))
-    return Information(sum(values), np.vstack(gradients), np.vstack(mmses), sum(errors), sum(costs))
+        found = by_sampling(B, streams, stage, wanted)
+    else:
+        values, gradients, mmses, errors, costs = zip(*(_one_antenna(b, streams, stage, wanted) for (b,) in B))
+        found = Information(sum(values), np.vstack(gradients), np.vstack(mmses), sum(errors), sum(costs))
+    return _possible(found, B, streams) if stage is Stage.REPORT else found
 
 # %% ../../nbs/3_information/04_exact_rate.ipynb #d24b50c5
 def _one_antenna(b: Array, streams: tuple[Constellation, ...], stage: Stage, wanted: Wanted) -> Information:
@@ -55,8 +65,8 @@ def _one_antenna(b: Array, streams: tuple[Constellation, ...], stage: Stage, wan
         rest = evaluate(b[None, None, left], tuple(streams[k] for k in left), stage, wanted)
         gradient[..., left], mmse[0][np.ix_(left, left)] = rest.gradient, rest.mmse
         return rest._replace(value=known + rest.value, gradient=gradient, mmse=mmse)
-    spacing = COARSE if stage is Stage.ROUGH else FINE
-    if grid := grid_for(b, streams, spacing, _widest_grid(streams, stage, wanted)):
+    most, spacings = _widest_grid(streams, stage, wanted), [COARSE] if stage is Stage.ROUGH else [FINE, COARSE]
+    if grid := next(filter(None, (grid_for(b, streams, spacing, most) for spacing in spacings)), None):
         value, gradient[0, 0] = rate_on_grid(b, streams, grid, wanted >= Wanted.GRADIENT)
         mmse[0] = mmse_on_grid(b, streams, grid) if wanted is Wanted.MMSE else 0
         return Information(

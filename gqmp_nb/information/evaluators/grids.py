@@ -70,7 +70,7 @@ def _scanned(b: Array, streams: tuple[Constellation, ...], band: float, most: in
     return min(band, float(half.u[1] * np.sum(beyond > TRACE * beyond[0])))
 
 # %% ../../../nbs/3_information/03_evaluators/05_grids.ipynb #bf5b8e43
-FINE, COARSE = 0.35, 0.5  # spacings at the noise's bandwidth, for errors near 1e-5 and 1e-3 bit
+FINE, COARSE = 0.35, 0.5  # spacings at the noise's bandwidth, for errors near 1e-5 and 1e-4 bit
 WORTH_A_SCAN = 128  # cells along an axis; a smaller grid costs less than its scan
 MOST_CELLS = 16_384  # along an axis: a gigabyte, and enough for any QAM or PSK streams at 60 dB
 
