@@ -51,7 +51,9 @@ def evaluate(B: Array, streams: tuple[Constellation, ...], stage: Stage, wanted:
     if B.shape[1] > 1:
         found = by_sampling(B, streams, stage, wanted)
     else:
-        values, gradients, mmses, errors, costs = zip(*(_one_antenna(b, streams, stage, wanted) for (b,) in B))
+        values, gradients, mmses, errors, costs = zip(
+            *(_one_antenna(b, streams, stage, wanted) for (b,) in B)
+        )
         found = Information(sum(values), np.vstack(gradients), np.vstack(mmses), sum(errors), sum(costs))
     return _possible(found, B, streams) if stage is Stage.REPORT else found
 
@@ -65,7 +67,10 @@ def _one_antenna(b: Array, streams: tuple[Constellation, ...], stage: Stage, wan
         rest = evaluate(b[None, None, left], tuple(streams[k] for k in left), stage, wanted)
         gradient[..., left], mmse[0][np.ix_(left, left)] = rest.gradient, rest.mmse
         return rest._replace(value=known + rest.value, gradient=gradient, mmse=mmse)
-    most, spacings = _widest_grid(streams, stage, wanted), [COARSE] if stage is Stage.ROUGH else [FINE, COARSE]
+    most, spacings = (
+        _widest_grid(streams, stage, wanted),
+        [COARSE] if stage is Stage.ROUGH else [FINE, COARSE],
+    )
     if grid := next(filter(None, (grid_for(b, streams, spacing, most) for spacing in spacings)), None):
         value, gradient[0, 0] = rate_on_grid(b, streams, grid, wanted >= Wanted.GRADIENT)
         mmse[0] = mmse_on_grid(b, streams, grid) if wanted is Wanted.MMSE else 0
