@@ -136,7 +136,8 @@ def lab(*options: str) -> int:
 def test(*options: str) -> int:
     """Run nbdev_test, then pytest. Options go to nbdev_test: '--flags slow' adds the slow cells."""
     prepare("dev", "dask", "jupyter")
-    return int(any([run_notebooks(*options), call("python", "-m", "pytest", "-q", "-rs")]))
+    on_every_core = "--numprocesses=auto", "--dist=worksteal"
+    return int(any([run_notebooks(*options), call("python", "-m", "pytest", "-q", "-rs", *on_every_core)]))
 
 
 def lint() -> int:

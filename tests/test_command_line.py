@@ -104,13 +104,13 @@ def test_each_scenario_is_the_one_from_python(gqmp, words):
 
 @pytest.mark.parametrize("eavesdropper", ["", "--eavesdropper G.npy"])
 def test_groups_on_a_large_array(gqmp, eavesdropper):
-    H, G = np.random.default_rng(0).normal(size=(2, 8, 16)).view(complex)
+    H, G = np.random.default_rng(0).normal(size=(2, 9, 18)).view(complex)
     np.save("H.npy", H)
     np.save("G.npy", G / 2)
     assert "--group" in gqmp(f"design H.npy {eavesdropper} --inputs qpsk --snr 0", 2)
     columns = table(gqmp(f"design H.npy {eavesdropper} --inputs qpsk --snr -5,0 --group 2 --out X.npz"))
     assert all(np.greater_equal(columns["designed"], columns["groups of 1"]))
-    assert [result.x.shape for result in gq.load_result("X.npz")] == [(8, 8)] * 2
+    assert [result.x.shape for result in gq.load_result("X.npz")] == [(9, 9)] * 2
     np.save("X.npy", gq.load_result("X.npz")[1].x)
     rated = table(gqmp(f"rate H.npy {eavesdropper} --inputs qpsk --snr 0 --group 2 --precoder X.npy"))
     assert rated["yours"] == columns["designed"][1:]

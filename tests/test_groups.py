@@ -164,7 +164,7 @@ def test_interfering_groups_are_not_summed(solved):
     ("H", "G", "group", "words"),
     [
         (np.eye(32), None, None, "group="),
-        (np.eye(32), None, 7, "group=6 or less"),
+        (np.eye(32), None, 9, "group=8 or less"),
         (np.eye(4), None, 0, "group must be at least 1"),
         (np.eye(4), None, 2.5, "group must be a whole number"),
         (gq.Ensemble(np.ones((2, 4, 4))), None, 2, "known channel matrix for the receiver"),
