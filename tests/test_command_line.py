@@ -267,3 +267,16 @@ def test_the_command_is_installed_and_its_examples_parse(capsys):
         for example in examples:
             assert example in shown
             assert make_parser().parse_args(example.replace("--snr ", "--snr=").split()[1:]).command == name
+
+
+def test_each_row_can_be_a_user(gqmp):
+    H = np.random.default_rng(0).normal(size=(2, 3, 8)).view(complex)
+    np.save("H.npy", H)
+    line = "design H.npy --scenario broadcast --inputs qpsk --streams 1 --snr 5"
+    assert "error of a designed value: up to 0.006" in gqmp(f"{line} --rows users --out X.npz")
+    for channel, result in zip(H, gq.load_result("X.npz"), strict=True):
+        assert all(np.array_equal(result.setting[f"receiver_{k + 1}"], channel[[k]]) for k in range(3))
+    assert "takes no --rows" in gqmp("design H.npy --inputs qpsk --snr 5 --rows users", 2)
+
+    np.save("H.npy", H[0, :2])
+    assert "give --rows users" in gqmp(f"{line} --plot bars.png")

@@ -86,3 +86,8 @@ def test_sixteen_users_with_256qam_that_do_not_meet(kind):
     result = problem.solve(starts=1)
     assert result.success and np.allclose(result.rates, alone, atol=1e-3)
     assert np.linalg.norm(result.x) ** 2 == pytest.approx(64, rel=1e-3)
+
+
+def test_a_matrix_of_users_that_is_too_large_for_one_receiver_gets_the_remedy():
+    with pytest.raises(ValueError, match=r"too many to enumerate.*give H\[:, None\]"):
+        gq.broadcast(np.eye(8), "64qam", power=100)

@@ -128,7 +128,9 @@ class Network:
 # %% ../../nbs/4_precoding/01_scenario.ipynb #86620832
 def _notes(network: Network) -> tuple[str, ...]:
     names = [c.name if isinstance(c, Constellation) else c for c in network.inputs]
-    streams = " + ".join(f"{count} x {name}" for count, name in zip(network.streams, names))
+    each = [f"{count} x {name}" for count, name in zip(network.streams, names)]
+    is_uniform = len(each) > 2 and len(set(each)) == 1
+    streams = f"{each[0]} for each of {len(each)} users" if is_uniform else " + ".join(each)
     ceiling = sum(network.ceilings())
     heard = ", ".join(str(link.rx) for link in network.receivers)
     notes = [
@@ -197,15 +199,18 @@ class Scenario(Problem):
         starts: Callable[[], Iterable[Array]] = tuple,
         **facts: Any,
     ) -> None:
-        super().__init__(
-            maximize=maximize,
-            minimize=minimize,
-            subject_to=[*constraints, *network.limits()],
-            shape=(network.tx, len(network.owner)),
-            pattern=None if network.row_owner is None else network.row_owner[:, None] == network.owner,
-        )
         self.network, self.rates, self.starts = network, rates, starts
         self.facts = {"scenario": name, "unit": "bit/s/Hz" if minimize is None else "(power)", **facts}
+        try:
+            super().__init__(
+                maximize=maximize,
+                minimize=minimize,
+                subject_to=[*constraints, *network.limits()],
+                shape=(network.tx, len(network.owner)),
+                pattern=None if network.row_owner is None else network.row_owner[:, None] == network.owner,
+            )
+        except ValueError as refusal:
+            raise ValueError(". ".join([str(refusal), *_doubts(network, self.facts)])) from None
 
     @property
     def setting(self) -> dict[str, Any]:

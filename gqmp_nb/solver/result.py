@@ -112,7 +112,7 @@ def _matrix_text(X: Array) -> str:
 
 
 def _lines(result: Result) -> list[tuple[str, str]]:
-    error = f" ± {result.error:.1g}" if result.error else ""
+    error = f" ± {result.error:.2g}" if result.error else ""
     lines = [("value", f"{result.value:.6g}{error} {result.setting.get('unit', '')}".strip())]
     if result.rates is not None and len(result.rates) > 1:
         lines.append(("rates", ", ".join(f"{rate:.4f}" for rate in result.rates) + " bit/s/Hz"))

@@ -36,11 +36,12 @@ class Progress:
     def __init__(self, sign: int) -> None:
         self.sign, self.began, self.steps, self.best = sign, time.perf_counter(), 0, -math.inf
         self.bar: Any = None
+        self.is_ending = False
 
     def __call__(self, point: Point) -> None:
         self.steps += 1
         self.best = max(self.best, point.value if point.violation <= NEARLY_FEASIBLE else -math.inf)
-        if (seconds := time.perf_counter() - self.began) > PATIENCE:
+        if (seconds := time.perf_counter() - self.began) > PATIENCE and not self.is_ending:
             best = f"best so far {self.sign * self.best:.4g}" if self.best > -math.inf else "not feasible yet"
             text = f"Solving: {seconds:.0f} s, {self.steps} steps, {best}"
             self.bar = progress_bar(text, bar_format="{desc}") if self.bar is None else self.bar
@@ -67,8 +68,10 @@ def watched(limits: Limits, sign: int) -> Iterator[threading.Event]:
 
     def stop(*_: object) -> None:
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        limits.cancelled = True
+        limits.cancelled = progress.is_ending = True
         interrupted.set()
+        if progress.bar is not None:
+            progress.bar.set_description_str("Interrupted: rating the best point. Ctrl-C again would lose it")
 
     interrupted, progress = threading.Event(), Progress(sign)
     is_main = threading.current_thread() is threading.main_thread() and not multiprocessing.parent_process()

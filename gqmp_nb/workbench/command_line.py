@@ -83,6 +83,7 @@ def _add_problem(parser: ArgumentParser, scenarios: list[str]) -> None:
     add("--eavesdropper", action="append", metavar="FILE", help="may be repeated; alone, it means wiretap")
     add("--axes", type=_axes, metavar="RX,TX", help="the antenna axes in the files, counted from 0")
     add("--user-axis", type=int, default=0, metavar="K", help="which other axis counts the users (default 0)")
+    add("--rows", choices=["users"], help="each row of a receivers' matrix is a user with one antenna")
     add("--ensemble", action="store_true", help="one precoder for all the channels, by their mean rate")
     add("--streams", type=int, metavar="N", help="streams for each user")
     add("--group", type=int, metavar="N", help="streams precoded together, for large arrays with one user")
@@ -208,6 +209,8 @@ def _prepared(args: Namespace) -> Job:
     job = Job(args)
     for line in job.report:
         _say(line)
+    if not job.is_single and len(job.receivers) == 1 and len(job.receivers[0].flat[0]) > 1:
+        _say("That is one receiver. If each row is a user, give --rows users.")
     return job
 
 # %% ../../nbs/5_workbench/13_command_line.ipynb #e458e100
@@ -266,6 +269,12 @@ def _plot(job: Job, values: dict[str, Array], label: str) -> None:
     inputs, snrs, target = job.args.inputs, job.args.snr or [], Path(job.args.plot).expanduser()
     figure = Figure((4.8 * len(inputs), 3.4), layout="constrained")
     for i, ax in enumerate(figure.subplots(1, len(inputs), sharey=True, squeeze=False)[0]):
+        ax.set_title(inputs[i])
+        if all(each[i].size == 1 for each in values.values()):
+            bars = ax.barh(list(values), [each[i].item() for each in values.values()])
+            ax.bar_label(bars, fmt="%.4g", label_type="center", color="w")
+            ax.set(xlabel=label, ylim=(len(values) - 0.5, -0.5))
+            continue
         for name, each in values.items():
             if snrs[1:]:
                 plot_curves(snrs, {name: each[i].mean(axis=1)}, ylabel=label, ax=ax)
@@ -274,7 +283,6 @@ def _plot(job: Job, values: dict[str, Array], label: str) -> None:
                 plot_curves(
                     np.sort(each[i, 0]), {name: shares}, xlabel=label, ylabel="share of channels", ax=ax
                 )
-        ax.set_title(inputs[i])
     with replacing(target) as file:
         figure.savefig(file, format=target.suffix[1:].lower())
 
@@ -307,6 +315,8 @@ def _design(args: Namespace) -> int:
     for path in args.out or ():
         results.save(path)
         _say(f"wrote {path}: {len(results)} point{'s' * (len(results) > 1)}")
+    if error := max(result.error or 0 for result in results):
+        _say(f"error of a designed value: up to {error:.2g}")
     rows = _rows(job, [_baselines(job, point) for point in points], "baselines")
     designed = [result.value if result.violation <= FEASIBLE else np.nan for result in results]
     _show(job, [{"designed": value} | row for value, row in zip(designed, rows)], value_label(results[0]))
@@ -367,6 +377,7 @@ def _rate(args: Namespace) -> int:
 # %% ../../nbs/5_workbench/13_command_line.ipynb #4287fcde
 def _as_flags(message: str) -> str:
     message = message.replace("so give a name:", "so write FILE:NAME with one of:")
+    message = message.replace("give H[:, None]", "give --rows users")
     message = message.replace("it is linear, so convert decibels with gq.from_db", "it is linear, not in dB")
     return re.sub(r"\b(?:(streams|group)=|(time_limit|antenna_power)\b|n_(jobs)\b=?)", _flag, message)
 

@@ -116,6 +116,16 @@ def _links(grid: Array, count: int, first: int) -> list[Array]:
     return [moved[(*index, ...)] for index in np.ndindex(moved.shape[:count])]
 
 
+def _rows_as_links(grid: Array) -> list[Array]:
+    "A grid for each row of the matrices."
+    if len(shapes := {H.shape for H in grid.flat}) > 1:
+        raise ValueError(
+            f"--rows needs matrices of one size, got {' and '.join(map(_times, sorted(shapes)))}"
+        )
+    channels = np.reshape(list(grid.flat), (*grid.shape, *shapes.pop()))
+    return [as_grid("", rows[..., None, :]) for rows in np.moveaxis(channels, -2, 0)]
+
+
 def _keywords(scenario: str, args: Namespace) -> dict[str, Any]:
     "The scenario's own options, after a check that it has what it needs and takes what it has."
     takes = inspect.signature(SCENARIOS[scenario]).parameters
@@ -160,21 +170,25 @@ class Job:
         if self.name == "interference" and self.users**2 != count:
             raise ValueError(f"interference needs n x n links, row by row; got {count}")
 
+    def _split(self, role: str, grid: Array, sources: int) -> list[Array]:
+        "The links in one of a role's sources."
+        if role != "receiver":
+            axes = int(not self.is_single and grid.ndim > len(self.cases))
+        elif getattr(self.args, "rows", None):
+            if self.is_single or self.name == "interference":
+                raise ValueError(f"the scenario {self.name} takes no --rows; try --scenario broadcast")
+            return _rows_as_links(grid)
+        elif self.is_single or sources > 1:
+            axes = 0
+        else:
+            axes = 2 if self.name == "interference" else min(grid.ndim, 1)
+        return _links(grid, axes, self.args.user_axis) if axes else [grid]
+
     def _read(self, role: str, sources: Sequence[str]) -> list[Array]:
         found: list[Array] = []
         for source in sources:
             grid = as_grid(source, load_channel(*split_source(source), self.args.axes))
-            if role == "receiver":
-                axes = (
-                    0
-                    if self.is_single or sources[1:]
-                    else 2
-                    if self.name == "interference"
-                    else min(grid.ndim, 1)
-                )
-            else:
-                axes = int(not self.is_single and grid.ndim > len(self.cases))
-            links = _links(grid, axes, self.args.user_axis) if axes else [grid]
+            links = self._split(role, grid, len(sources))
             shape, is_open = links[0].shape, role == "receiver" or (self.is_single and role == "eavesdropper")
             self.cases = shape if is_open and not self.cases else self.cases
             if links[0].size > 1 and shape != self.cases:

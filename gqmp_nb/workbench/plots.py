@@ -63,8 +63,8 @@ def received(result: Result, link: str) -> tuple[Array, Array]:
 def plot_constellation(result: Result, link: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
     "The points that arrive at 'receiver_2', say, or at each 'eavesdropper'. By default the first six links."
     known = link_names(result)
-    links = [name for name in known if link in (None, name, name.split("_")[0])][: len(MARKERS)]
-    if not links:
+    asked = [name for name in known if link in (None, name, name.split("_")[0])]
+    if not (links := asked[: len(MARKERS)]):
         raise ValueError(f"link is {link!r}, but this result has the links {known}")
     series = []
     for name in links:
@@ -84,6 +84,8 @@ def plot_constellation(result: Result, link: str | None = None, *, ax: "Axes | N
             ax.scatter(blurred.real, blurred.imag, area, colour, marker=marker, alpha=0.4, lw=0.5, label=name)
         size = float(np.clip(22 / len(wanted) ** 0.5, 1.5, 5))
         ax.plot(wanted.real, wanted.imag, ls="", marker=marker, ms=size, mfc="none", c=colour, label=label)
+    if links != asked:
+        ax.set_title(f"the first {len(links)} of {len(asked)} links", fontsize="small")
     circle = np.exp(2j * np.pi * np.linspace(0, 1, 65))
     ax.plot(circle.real, circle.imag, ls=":", c="0.4", lw=1, label="noise")
     reach = 1.15 * max(1, *(np.abs([blurred.real, blurred.imag]).max() for *_, blurred in series))
