@@ -117,7 +117,10 @@ def test_a_good_hill_spreads_both_ways():
 
 @pytest.mark.filterwarnings("ignore::gqmp_nb.SolveWarning")
 def test_the_runs_for_each_point_are_bounded():
-    results = gq.sweep(lambda k: rate(1 + k / 100), range(30), n_jobs=1, starts=1, max_iter=1, tol=1e-12)
+    def own(k):
+        return gq.Problem(maximize=rate(1).objective, subject_to=[gq.power() <= 1 + k / 100], shape=(2, 2))
+
+    results = gq.sweep(own, range(30), n_jobs=1, starts=1, max_iter=1, tol=1e-12)
     assert 3 < max(result.starts for result in results) <= 1 + MOST_RUNS
 
 
@@ -291,6 +294,24 @@ def test_a_checkpoint_from_before_the_rates_were_corrected_keeps_only_what_was_r
         return gq.sweep(make, ["qpsk", "64qam"], n_jobs=1, checkpoint=kept, starts=1, **options)
 
     qpsk, qam64 = resume()
-    assert qpsk.error is None and qpsk.value == pytest.approx(0.9965034)
+    assert qpsk.history[0] == pytest.approx(0.34709718) and qpsk.value == pytest.approx(0.9965034)
     assert 0.998 < qam64.value < 1 and qam64.error < 1e-3
     assert resume(callback=lambda X, value: seen.append(value))[1].value == qam64.value and not seen
+
+
+def test_a_table_and_its_mean_leave_no_point_unexplained(tmp_path):
+    """For one antenna with gain g, a Gaussian rate R needs the power (2^R - 1) / g."""
+    points = [{"value": gain, "rate (bit)": rate} for gain in (1, 4, np.nan) for rate in (1, 2)]
+    with pytest.warns(gq.SolveWarning):
+        solved = gq.sweep(
+            lambda p: gq.min_power([[p["value"] ** 0.5]], "gaussian", rates=p["rate (bit)"]), points, n_jobs=1
+        )
+    solved.save(tmp_path / "kept.npz")
+    for results in (solved, gq.load_result(tmp_path / "kept.npz")):
+        table = results.table()
+        assert list(table) == ["swept.value", "rate (bit)", "value", "status", "rate_1"]
+        assert list(table["status"]) == ["solved"] * 4 + ["failed"] * 2
+        with pytest.warns(gq.SolveWarning, match="leaves out 2"):
+            curve = results.mean(over="value")
+        assert np.allclose([curve["value"], curve["standard_error"]], [[5 / 8, 15 / 8], [3 / 8, 9 / 8]])
+        assert list(curve["count"]) == [2, 2] and np.allclose(curve["rate_1"], curve["rate (bit)"])

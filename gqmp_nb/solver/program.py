@@ -115,7 +115,10 @@ class Program:
 
     def at(self, x: Array) -> Point | None:
         "The program at x, or None outside the domain of a term."
-        found = self.ledger.evaluate(self.terms, x, self.region.matrix(x))
+        try:
+            found = self.ledger.evaluate(self.terms, x, self.region.matrix(x))
+        except np.linalg.LinAlgError:  # a matrix that is singular to rounding is at the edge of the domain
+            return None
         values = np.array([value for value, _ in found])
         slopes = self.region.slopes(np.array([g for _, g in found], complex).reshape(-1, *self.region.shape))
         magnitudes = np.maximum(np.abs(values), np.sqrt(np.vecdot(slopes, slopes) * (x @ x)) / 2)

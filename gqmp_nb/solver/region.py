@@ -59,11 +59,12 @@ class Region:
         self.per_unit = None if self.units is None else np.linalg.inv(self.units)
 
     def matrix(self, x: Array) -> Array:
-        "X from its free variables."
+        "X from its free variables, or a stack from rows of them."
         free = x.view(complex)
         if self.units is not None:
-            free = self.units @ free.reshape(len(self.units), -1)
-        return np.asarray(free if self.basis is None else self.basis @ free).reshape(self.shape)
+            free = (self.units @ free.reshape(*x.shape[:-1], len(self.units), -1)).reshape(free.shape)
+        entries = free if self.basis is None else free @ self.basis.T
+        return np.asarray(entries).reshape(*x.shape[:-1], *self.shape)
 
     def _free(self, X: Array, units: Array | None) -> Array:
         entries = X.reshape(*X.shape[:-2], self.shape[0] * self.shape[1])

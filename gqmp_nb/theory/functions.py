@@ -176,6 +176,10 @@ class Term(Function):
         "The version for the last climb. A term that is estimated from a sample gives one on another sample."
         return self
 
+    def stiffness(self, X: Array) -> tuple[Array, Array | slice] | None:
+        "Rows R such that the term bends about as |R D|^2 for a change D in some columns, and those columns."
+        return None
+
     def error_at(self, X: Array) -> float:
         return np.nan if self.is_approximate else self.error
 
@@ -222,6 +226,10 @@ class OnColumns(Term):
     def bound(self, X0: Array, *, lower: bool) -> Function:
         part = self.term.bound(X0.take(self.picked, axis=1), lower=lower)
         return OnColumns(Formula(part.evaluate, (len(X0), len(self.picked))), self.picked.tolist())
+
+    def stiffness(self, X: Array) -> tuple[Array, Array | slice] | None:
+        found = self.term.stiffness(X.take(self.picked, axis=1))
+        return found and (found[0], self.picked[found[1]])
 
     def coarse(self) -> Term:
         return self._around(self.term.coarse())
