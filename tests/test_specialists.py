@@ -176,3 +176,9 @@ def test_a_singular_matrix_in_a_function_does_not_end_the_solve():
 def test_full_secrecy_at_a_high_snr_is_a_success(inputs):
     result = gq.wiretap(rayleigh(0, 2, 5), rayleigh(1, 2, 5), inputs, power=1e4).solve()
     assert result.success and result.value == pytest.approx({"bpsk": 2, "qpsk": 4}[inputs], abs=1e-3)
+
+
+@pytest.mark.parametrize("power", [1, 100, 1e4])
+def test_no_gaussian_secrecy_at_one_antenna_needs_no_search(power):
+    result = gq.wiretap([[1, 0.5]], 2 * np.eye(2), "gaussian", power=power).solve()
+    assert result.status is gq.Status.ZERO_IS_BEST and result.starts == 1

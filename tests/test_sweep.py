@@ -309,7 +309,7 @@ def test_a_table_and_its_mean_leave_no_point_unexplained(tmp_path):
     solved.save(tmp_path / "kept.npz")
     for results in (solved, gq.load_result(tmp_path / "kept.npz")):
         table = results.table()
-        assert list(table) == ["swept.value", "rate (bit)", "value", "status", "rate_1"]
+        assert list(table) == ["swept.value", "rate (bit)", "value", "error", "status", "rate_1"]
         assert list(table["status"]) == ["solved"] * 4 + ["failed"] * 2
         with pytest.warns(gq.SolveWarning, match="leaves out 2"):
             curve = results.mean(over="value")

@@ -212,7 +212,8 @@ def _confirmed(land: Landscape, x: Array) -> Run | None:
     if land.report(point) or is_top(run := Run(point, [point.value])):
         return Run(point, [point.value])
     run = finish(land, run)
-    return run if is_top(run) or run.exhausted or land.limits.reached else None
+    is_zero = not land.beats_zero(run.score, run.point.size) and run.score > -math.inf
+    return run if is_zero or is_top(run) or run.exhausted or land.limits.reached else None
 
 # %% ../../nbs/2_solver/11_search.ipynb #5970768d
 def _finished(land: Landscape, runs: list[Run], groups: list[list[Run]], finals: dict[int, Run]) -> Run:

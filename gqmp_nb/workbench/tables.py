@@ -27,7 +27,7 @@ def _column(entries: Sequence[Any]) -> Array:
 
 
 def _name(key: Hashable) -> Hashable:
-    is_taken = re.fullmatch(r"value|status|standard_error|count|rate_\d+", str(key))
+    is_taken = re.fullmatch(r"value|error|status|standard_error|count|rate_\d+", str(key))
     return f"swept.{key}" if is_taken else key
 
 
@@ -51,8 +51,12 @@ def _rates(results: Sequence[Result]) -> Table:
 
 
 def table_of(values: Sequence[Any], results: Sequence[Result]) -> Table:
-    outcomes = np.array([result.value for result in results]), [result.status.value for result in results]
-    return _swept(values) | {"value": outcomes[0], "status": np.array(outcomes[1])} | _rates(results)
+    outcomes: Table = {
+        "value": np.array([result.value for result in results]),
+        "error": np.array([result.error for result in results], float),
+        "status": np.array([result.status.value for result in results]),
+    }
+    return _swept(values) | outcomes | _rates(results)
 
 # %% ../../nbs/5_workbench/07_tables.ipynb #6cf595d3
 def _label(entry: object) -> Hashable:
@@ -65,8 +69,9 @@ def _label(entry: object) -> Hashable:
 
 
 def mean_of(values: Sequence[Any], results: Sequence[Result], over: Hashable | list[Hashable]) -> Table:
-    swept, names = _swept(values), [*map(_name, over if isinstance(over, list) else [over])]
-    if unknown := [name for name in names if name not in swept]:
+    swept, keys = _swept(values), over if isinstance(over, list | tuple) else [over]
+    names = [*map(_name, keys)]
+    if unknown := [key for key in keys if _name(key) not in swept]:
         raise ValueError(f"over is {unknown[0]!r}, but the keys of this sweep are {list(swept)}")
     others = {name: column for name, column in swept.items() if name not in names}
     rows: dict[Hashable, list[int]] = {}
