@@ -126,7 +126,7 @@ class Sweep(Sequence[Result]):
         return plot_sweep(self.values, self._results, ax=ax, label=label)
 
     def table(self) -> Table:
-        """A column for each swept key, then `value`, `error`, `status` and each user's `rate_1`, `rate_2`, ...
+        """A column for each swept key, then `value`, `error`, `status` and the users' `rate_1`, ...
 
         The columns are arrays in a dictionary, which `pandas.DataFrame` takes as it is.
         """
