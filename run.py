@@ -136,6 +136,8 @@ def lab(*options: str) -> int:
 def test(*options: str) -> int:
     """Run nbdev_test, then pytest. Options go to nbdev_test: '--flags slow' adds the slow cells."""
     prepare("dev", "dask", "jupyter")
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # each core has a worker of its own already
+        os.environ.setdefault(name, "1")
     on_every_core = "--numprocesses=auto", "--dist=worksteal"
     return int(any([run_notebooks(*options), call("python", "-m", "pytest", "-q", "-rs", *on_every_core)]))
 
